@@ -6,7 +6,10 @@ float64, without which no fit reaches its tolerance.
 
 from __future__ import annotations
 
+import functools
 import importlib
+import threading
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 
@@ -47,4 +50,16 @@ def special(*arrays: Array) -> Any:
     return importlib.import_module("jax.scipy.special" if traced else "scipy.special")
 
 
-__all__ = ["Array", "jax", "jnp", "namespace", "special"]
+def once(set_up: Callable[[], None]) -> Callable[[], None]:
+    """As `cache`, but a second thread waits for the first: JAX refuses to register a type twice."""
+    lock, cached = threading.Lock(), functools.cache(set_up)
+
+    @functools.wraps(set_up)
+    def run() -> None:
+        with lock:
+            cached()
+
+    return run
+
+
+__all__ = ["Array", "jax", "jnp", "namespace", "once", "special"]

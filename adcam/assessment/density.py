@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from adcam.errors import InputError
-from adcam.lazy import Array, jax, jnp
+from adcam.lazy import Array, jax, jnp, once
 from adcam.model.axes import ByElement, Scalar
 from adcam.model.biology import SUMMARIES
 from adcam.model.bound import BoundModel
@@ -141,7 +141,7 @@ class Density:
         return f"The log-density of {stock.name}, in {len(self._fixed.free)} free elements"
 
 
-@cache
+@once
 def _register() -> None:
     register_terms()
     jax.tree_util.register_pytree_node(

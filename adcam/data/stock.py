@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -37,16 +37,26 @@ def years_of_zeros(catch: np.ndarray) -> np.ndarray:
     return np.asarray((_at_caught_ages(catch) == 0).all(axis=1))
 
 
-def _freeze_arrays(holder: Any) -> None:
-    for name in (each.name for each in fields(holder)):
-        if isinstance(value := getattr(holder, name), np.ndarray):
-            frozen = np.array(value, dtype=np.int64 if name in ("years", "ages") else float)
-            frozen.flags.writeable = False
-            object.__setattr__(holder, name, frozen)
+class _ReadOnly:
+    """A dataclass whose arrays are its own copies, and cannot be written to."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __post_init__(self) -> None:
+        for name in (each.name for each in fields(self)):
+            if isinstance(value := getattr(self, name), np.ndarray):
+                frozen = np.array(value, dtype=np.int64 if name in ("years", "ages") else float)
+                frozen.flags.writeable = False
+                object.__setattr__(self, name, frozen)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickled arrays are writable. A fit would freeze them under another thread's views."""
+        self.__dict__.update(state)
+        _ReadOnly.__post_init__(self)
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Survey(_ReadOnly):
     """An index of abundance: a survey, a fleet's catch per unit effort, or its effort."""
 
     name: str
@@ -66,9 +76,6 @@ class Survey:
     effort: np.ndarray | None = None
     """By year. `index` has already been divided by it."""
 
-    def __post_init__(self) -> None:
-        _freeze_arrays(self)
-
     @property
     def observed_years(self) -> np.ndarray:
         return self.years[~np.isnan(self.index).all(axis=1)]
@@ -79,7 +86,7 @@ class Survey:
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
+class Fleet(_ReadOnly):
     """One of several that fish a stock. Its tables are as the stock's, on the same axes."""
 
     name: str
@@ -91,9 +98,6 @@ class Fleet:
     landings_weight: np.ndarray | None = None
     discard_weight: np.ndarray | None = None
 
-    def __post_init__(self) -> None:
-        _freeze_arrays(self)
-
     @property
     def tables(self) -> dict[str, np.ndarray]:
         """All that it has, but the catch."""
@@ -101,19 +105,16 @@ class Fleet:
 
 
 @dataclass(frozen=True, eq=False)
-class SummedCatch:
+class SummedCatch(_ReadOnly):
     """The catch of several fleets together, in years for which they lack their own."""
 
     name: str
     fleets: tuple[str, ...]
     catch: np.ndarray
 
-    def __post_init__(self) -> None:
-        _freeze_arrays(self)
-
 
 @dataclass(frozen=True, eq=False)
-class Covariate:
+class Covariate(_ReadOnly):
     """Something that may drive the stock, such as a temperature. It has years of its own."""
 
     years: np.ndarray
@@ -121,16 +122,13 @@ class Covariate:
     """NaN is missing."""
     standard_errors: np.ndarray | None = None
 
-    def __post_init__(self) -> None:
-        _freeze_arrays(self)
-
     def by_year(self) -> dict[int, float]:
         known = ~np.isnan(self.values)
         return dict(zip(self.years[known].tolist(), self.values[known].tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
-class Recaptures:
+class Recaptures(_ReadOnly):
     """Records of tagged fish: one for each release of a year class, and each year of scanning."""
 
     release_year: np.ndarray
@@ -145,9 +143,6 @@ class Recaptures:
     recaptured: np.ndarray
     """NaN is missing."""
 
-    def __post_init__(self) -> None:
-        _freeze_arrays(self)
-
     def without_years_after(self, year: int) -> Recaptures:
         """The same records, with later recaptures missing."""
         return replace(
@@ -156,16 +151,13 @@ class Recaptures:
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class Readings(_ReadOnly):
     """The observations of one term of the model."""
 
     years: np.ndarray
     """By row."""
     values: np.ndarray
     """Row by column. NaN is missing."""
-
-    def __post_init__(self) -> None:
-        _freeze_arrays(self)
 
     def on_rows(self, years: np.ndarray) -> np.ndarray:
         """For a table with these years, which may repeat only if they are its own."""
@@ -177,7 +169,7 @@ class Readings:
 
 
 @dataclass(frozen=True, eq=False)
-class Stock:
+class Stock(_ReadOnly):
     """Everything known about a stock before it is assessed.
 
     Every table is year by age over `years` and `ages`. `years` starts with the first year of
@@ -222,9 +214,6 @@ class Stock:
     summed_catches: tuple[SummedCatch, ...] = ()
     fleet_tonnes: dict[str, Readings] = field(default_factory=dict)
     """By fleet: its reported catch, where the files give one."""
-
-    def __post_init__(self) -> None:
-        _freeze_arrays(self)
 
     @property
     def last_catch_year(self) -> int:

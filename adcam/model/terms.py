@@ -9,12 +9,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from adcam.lazy import Array, jax, namespace
+from adcam.lazy import Array, jax, namespace, once
 from adcam.model.axes import ByYear, Scalar, YearByColumn
 from adcam.model.likelihoods.errors import Errors
 from adcam.model.state import State
@@ -335,7 +334,7 @@ def observations_in(terms: Mapping[str, Term]) -> dict[str, Comparison]:
     return {name: term for name, term in terms.items() if isinstance(term, Comparison)}
 
 
-@cache
+@once
 def register_terms() -> None:
     """Let compiled functions return terms and states. Late, because it needs JAX."""
     static_fields: dict[Any, list[str]] = {Process: ["parameter"], Counted: ["family"]}

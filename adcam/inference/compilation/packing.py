@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from adcam.lazy import Array, jax, namespace
+from adcam.lazy import Array, jax, namespace, once
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Packed:
         return Packed(np.asarray(self.flat), self.tree, self.shapes).unpack()
 
 
-@cache
+@once
 def _register() -> None:
     jax.tree_util.register_dataclass(Packed, ["flat"], ["tree", "shapes"])
 
