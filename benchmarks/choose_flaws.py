@@ -3,7 +3,8 @@
     python -m benchmarks.choose_flaws -o FOLDER [--stocks N]
 
 Each has 26 years, 6 ages and the demo stock's two surveys, and follows the default model but for
-its flaw. No flaw has the years or the shape of a candidate, except the correlated errors.
+its flaw. A flaw in q, M or the catch begins 8 to 14 years before the end. Every stock has its own
+random numbers.
 """
 
 from dataclasses import replace
@@ -35,41 +36,42 @@ REMEDIES = {
 }
 
 
-def planted(flaw: str, number: int) -> tuple[Stock, float]:
-    """The data as the assessor has them, and the true SSB of the last catch year."""
+def planted(flaw: str, number: int) -> tuple[Stock, float, str]:
+    """The data as the assessor has them, the true last SSB, and the survey that may drift."""
     settings = DataSettings(example="demo", years="2000-2025", plus_group=6)
     like = load_stock(settings, fbar=Span(3, 5))
-    end = like.last_catch_year
+    end, seed = like.last_catch_year, 1000 * (1 + list(REMEDIES).index(flaw)) + number
+    span, drifting = 8 + number % 7, like.surveys[number % 2].name
 
-    def since(years: np.ndarray, span: int) -> np.ndarray:
+    def since(years: np.ndarray) -> np.ndarray:
         return np.maximum(years - (end - span), 0)[:, None]
 
     real, truth = like, DEFAULT
-    if flaw == "m":  # It rises to 2.5 times the data's over 6 years, from 12 years before the end.
-        factor = 1 + 1.5 * np.minimum(since(like.years, 12) / 6, 1)
+    if flaw == "m":  # It rises to 2.5 times the data's over 6 years.
+        factor = 1 + 1.5 * np.minimum(since(like.years) / 6, 1)
         real = replace(like, natural_mortality=like.natural_mortality * factor)
     if flaw == "correlation":
         truth = Model.model_validate({"all_surveys": {"correlation": 0.8}})
-    drawn = simulated_stock(truth, number, real)
+    drawn = simulated_stock(truth, seed, real)
     logs = CompiledModel(BoundModel(truth, real)).log_summaries(drawn.vector)
     stock = replace(drawn.stock, natural_mortality=like.natural_mortality)
-    if flaw == "q":  # That of the more precise survey grows by 8% a year for 12 years.
+    if flaw == "q":  # That of one survey grows by 8% a year.
         surveys = tuple(
-            replace(each, index=each.index * 1.08 ** since(each.years, 12))
-            if each.name == "spring"
+            replace(each, index=each.index * 1.08 ** since(each.years))
+            if each.name == drifting
             else each
             for each in stock.surveys
         )
         stock = replace(stock, surveys=surveys)
-    if flaw == "catch":  # Half is reported in the last 12 years.
-        share = np.where(since(stock.years, 12) > 0, 0.5, 1.0)
+    if flaw == "catch":  # Half is reported.
+        share = np.where(since(stock.years) > 0, 0.5, 1.0)
         stock = replace(stock, catch=stock.catch * share, reported_catch=None)
-    return stock, float(np.exp(logs[SUMMARIES.index("ssb"), end - like.years[0]]))
+    return stock, float(np.exp(logs[SUMMARIES.index("ssb"), end - like.years[0]])), drifting
 
 
 def one_stock(case: str, folder: Path) -> dict:
     flaw, number = case.split("-")
-    stock, truth = planted(flaw, int(number))
+    stock, truth, drifting = planted(flaw, int(number))
     choice, row = searched(DEFAULT, stock, folder), stock.last_catch_year - stock.years[0]
     weights = stacking_weights([each.score for each in choice.good])
     members = [each for each, weight in zip(choice.good, weights, strict=True) if weight > 0]
@@ -79,7 +81,10 @@ def one_stock(case: str, folder: Path) -> dict:
     found = {
         "flaw": flaw,
         "changed": bool(parts),
-        "right remedy": REMEDIES[flaw] in parts,
+        "right remedy": any(
+            each.part == REMEDIES[flaw] and (flaw != "q" or each.survey == drifting)
+            for each in choice.chosen.changes
+        ),
         "other explanation": bool(parts & EXPLANATIONS.keys() - {REMEDIES[flaw]}),
         "cannot tell": any("cannot tell" in each for each in choice.warnings),
     }

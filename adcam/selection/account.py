@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from adcam.results.tables import Table, table_from_rows
+from adcam.selection.candidate import ScoredModel
 from adcam.selection.changes import Changes, in_words, without
+from adcam.selection.choice import GOOD
+from adcam.selection.rules import TIE, is_ahead
 from adcam.selection.score import Gain
-from adcam.selection.search import ScoredModel, StructureSearch, by_subject
+from adcam.selection.search import StructureSearch, by_subject
 from adcam.selection.space import EXPLANATIONS
 
 MOST_COMPARED = 8
-_CLEARLY = 2
-"""In standard errors."""
 _CAUTIONS = {
     "q-drift": "The surveys then say less of the stock's trend. Where surveys disagree, the score "
-    "often blames the wrong one, so ask of each whether its gear or coverage has changed.",
+    "can blame the wrong one, so ask of each whether its gear or coverage has changed.",
     "m-drift": "The forecast and the reference points follow that M, so given ones may no longer "
     "suit.",
     "catch-scaling": "Results and advice are then of the true catch, not the reported. When the "
@@ -40,10 +41,20 @@ def _percent(ratio: float) -> str:
     return f"{ratio - 1:+z.0%}"
 
 
+def _explanation(changes: Changes) -> str:
+    surveys = " and ".join(each.survey for each in changes if each.survey)
+    return EXPLANATIONS[changes[0].part] + f" of {surveys}" * bool(surveys)
+
+
 class Account:
     def __init__(self, search: StructureSearch) -> None:
         self._search, self.chosen, self.start = search, search.current, search.path[0][0]
-        others = [each for each in search.candidates if self._verdict(each) == "good"]
+        self._swaps = {
+            swapped: (_explanation(own), _explanation(rival))
+            for own, rival in search.rivals()
+            if (swapped := search.known(search.swapped(own, rival))) is not None
+        }
+        others = [each for each in search.candidates if self._verdict(each) in GOOD]
         self.good = [self.chosen, *sorted(others, key=lambda each: -each.score.total)]
 
     def _verdict(self, candidate: ScoredModel) -> str:
@@ -51,17 +62,17 @@ class Account:
             return "chosen"
         if not candidate.is_usable:
             return "refused"
-        if self._search.is_clearly_better(self.chosen, candidate, _CLEARLY):
+        # Where the score and AIC prefer different explanations, neither is ruled out.
+        fits_better = candidate in self._swaps and candidate.score.aic < self.chosen.score.aic
+        if is_ahead(self.chosen, candidate) and not fits_better:
             return "worse"
-        return "higher rho" if self._search.worsens_rho(candidate, self.chosen) else "good"
+        return "higher rho" if self._search.rules.worsens_rho(candidate, self.chosen) else "good"
 
     def _rivals(self) -> dict[tuple[str, str], ScoredModel]:
-        """By the part of the chosen model and another: the best swap, if it predicts as well."""
+        """By the chosen explanation and another: the best swap, if it is good."""
         found: dict[tuple[str, str], ScoredModel] = {}
-        for own, rival in self._search.rivals():
-            swapped = self._search.known(self._search.swapped(own, rival))
-            if swapped is not None and self._verdict(swapped) in ("good", "higher rho"):
-                key = own[0].part, rival[0].part
+        for swapped, key in self._swaps.items():
+            if self._verdict(swapped) in GOOD:
                 found[key] = max(found.get(key, swapped), swapped, key=lambda x: x.score.total)
         return found
 
@@ -164,7 +175,7 @@ class Account:
                 f"own its score is {_with_error(chosen.gain_over(start))}, and its rho "
                 f"{chosen.rho:+z.2f} in place of {start.rho:+z.2f}."
             )
-        good = np.isin(outcomes["verdict"], ("chosen", "good")) & outcomes["converged"]
+        good = np.isin(outcomes["verdict"], ("chosen", *GOOD)) & outcomes["converged"]
         if good.sum() > 1 and good[0]:
             spans = [
                 f"{title} from {_percent(ratios.min())} to {_percent(ratios.max())}"
@@ -190,7 +201,7 @@ class Account:
             f"the {count} survey observations that were held out, the chosen model scores "
             f"{gain:+z.1f} against the config's own."
         )
-        if gain < -self._search.settings.least_gain:
+        if gain < -TIE:
             return [], [f"in {text} So few can mislead, but they do not bear the choice out."]
         return [f"In {text}"], []
 
@@ -214,8 +225,8 @@ class Account:
             ratio = ssb[rival.number] / ssb[self.chosen.number]
             effect = f", and its last SSB differs by {_percent(ratio)}" * math.isfinite(ratio)
             yield (
-                f"the data cannot tell {EXPLANATIONS[own]}, which is chosen, from "
-                f"{EXPLANATIONS[other]}. With that, candidate {rival.number} scores "
+                f"the data cannot tell {own}, which is chosen, from "
+                f"{other}. With that, candidate {rival.number} scores "
                 f"{_with_error(_gain(rival, self.chosen))}{effect}. Decide on other evidence, or "
                 "advise from an ensemble."
             )

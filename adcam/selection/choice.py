@@ -12,14 +12,16 @@ from adcam.assessment.method import Model
 from adcam.results import storage
 from adcam.results.files import write_text
 from adcam.results.tables import Table, as_frame, as_text, notebook_html, write_csv
+from adcam.selection.candidate import ScoredModel
 from adcam.selection.changes import in_words
-from adcam.selection.search import ScoredModel
 from adcam.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CHOSEN_FILE = "chosen.yaml"
+GOOD = ("good", "higher rho")
+"""The verdicts of those that the chosen model does not clearly outpredict."""
 
 
 @storage.stored

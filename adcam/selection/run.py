@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 
 from adcam.assessment.method import Model
@@ -12,8 +11,9 @@ from adcam.data.stock import Stock
 from adcam.inference.compilation.devices import core_count
 from adcam.progress import progress_bar
 from adcam.selection.account import Account
+from adcam.selection.candidate import ScoredModel
 from adcam.selection.choice import ModelChoice
-from adcam.selection.search import ScoredModel, StructureSearch
+from adcam.selection.search import StructureSearch
 from adcam.selection.settings import ChooseSettings
 from adcam.selection.space import Space
 from adcam.selection.trials import Adviser, Trials
@@ -51,18 +51,15 @@ def choose_model(
             outcome = f"score {candidate.score.total:.1f}" if candidate.is_usable else "refused"
             tell(f"Candidate {candidate.number}, {outcome}: {step}")
 
-        trials = Trials(model, workers, checkpoints, bar)
-        search = StructureSearch(
-            space.moves, settings, partial(trials.scored, visible, settings), stepped
-        )
+        trials = Trials(model, visible, settings, workers, checkpoints, bar)
+        search = StructureSearch(space.moves, settings, trials, space.dated, stepped)
         search.run()
         account = Account(search)
-        partial_data = visible if settings.hold_out else None
-        assessed = trials.assessed(stock, partial_data, adviser, account.compared())
+        assessed = trials.assessed(stock, adviser, account.compared())
     outcomes = account.outcomes(assessed)
     confirmed, doubted = account.on_held_out(assessed)
     warnings = [*account.warnings(outcomes["good-candidates"]), *doubted]
-    if not space.moves:
+    if not (space.moves or space.dated):
         warnings.append(
             "nothing is left to search. Remove from `model` the settings that may change."
         )

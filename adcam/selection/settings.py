@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Annotated, Self
 
@@ -27,11 +28,12 @@ class ChooseSettings(Settings):
     """How many peels each candidate predicts from."""
     years_ahead: Annotated[Whole, Field(ge=1, le=10)] = YEARS_AHEAD
     """How far each peel predicts."""
-    least_gain: Annotated[Number, Field(ge=0)] = 2.0
-    """A step must raise the score by this much, and by its own standard error."""
+    least_gain: Annotated[Number, Field(ge=0)] = 5.0
+    """An ordinary step must raise the score by this much, and by 1.5 standard errors. That
+    is for 8 folds, and it goes as the root of their number."""
     max_rho: Annotated[Number, Field(gt=0)] | None = 0.1
-    """A step may not add over 0.02 to the size of Mohn's rho, if that then is above this. With
-    `none`, the score alone decides."""
+    """A step may not add over 0.02 to the size of Mohn's rho, if that then is above this,
+    unless it gains twice `least_gain`. With `none`, rho has no say."""
     max_candidates: Annotated[Whole, Field(ge=2, le=10_000)] = 80
     """After this many, no further step is tried. The checks of the chosen model come on top."""
 
@@ -44,6 +46,11 @@ class ChooseSettings(Settings):
     @property
     def parts(self) -> tuple[str, ...]:
         return tuple(part for part in self.only or PARTS if part not in self.skip)
+
+    @property
+    def step_gain(self) -> float:
+        """Chance gains grow as the root of the years scored. In 8, the best of many is 2 to 4."""
+        return self.least_gain * math.sqrt(self.folds / FOLDS)
 
     def check(self, stock: Stock) -> None:
         self.visible(stock)

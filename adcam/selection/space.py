@@ -38,13 +38,32 @@ EXPLANATIONS: dict[str, str] = {
 }
 """The parts that can each account for surveys and catch that disagree over time."""
 
-SPANS = (5, 10, 15)
+SURVIVAL = "survival error"
+SPANS = range(5, 21)
 """How many years before the last survey a lasting change in M or in reporting may begin."""
-_YEARS_BEFORE_A_CHANGE = 10
+_YEARS_BEFORE_A_CHANGE = 8
+_SMOOTH = {
+    "catch sigma": "spline",
+    "survey sigma": "spline",
+    "q by age": "spline",
+    "recruitment": "constant, AR(1)",
+    "survival's correlation over years": "0.75",
+    "survival's correlation over ages": "0.5",
+}
 _ROBUST = {"10% of errors": {"robust_share": 0.1}}
 _SIGMA = (*SigmaByAge.model_fields, "sigma_ratio", "likelihood", "cv", "sigma_from_catch")
 _CORRELATION = (*AgeCorrelation.model_fields, "likelihood")
 _Options = Mapping[str, dict[str, Any]]
+
+
+def is_smooth(change: Change) -> bool:
+    """These borrow strength between ages or years, and on most real stocks predict better."""
+    return _SMOOTH.get(change.subject) == change.option
+
+
+def is_lasting(change: Change) -> bool:
+    """An AR(1) in q is mostly a year effect, and returns to its level."""
+    return change.part in EXPLANATIONS and change.option != "AR(1)"
 
 
 def _sigma_options(ages: np.ndarray) -> dict[str, dict[str, Any]]:
@@ -64,12 +83,16 @@ def _youngest_apart(ages: np.ndarray) -> dict[str, dict[str, Any]]:
 
 
 class Space:
-    """`moves` are the steps that may be tried, and `kept` the settings that rule others out."""
+    """`moves` are the steps that may be tried, and `kept` the settings that rule others out.
+
+    Each of `dated` is one more step, in every year in which it may begin.
+    """
 
     def __init__(self, model: Model, stock: Stock, parts: Iterable[str] = PARTS) -> None:
         self._model, self._stock, self._parts = model, stock, tuple(parts)
         self._kept: dict[str, None] = {}
-        changes = [*self._of_surveys(), *self._of_recruitment(), *self._of_mortality()]
+        walk = {"random walk": {"type": "random-walk", "factor": self._from_the_datas_m}}
+        changes = [*self._of_surveys(), *self._of_recruitment(), *self._of_mortality(walk)]
         if model.population is None:
             changes += [*self._of_catch(), *self._of_fishing(), *self._of_survival()]
         together: dict[tuple[str, str], list[Change]] = {}
@@ -80,6 +103,8 @@ class Space:
         for move in list(self.moves):
             if len(move) > 1 and move[0].part == "q-drift" and move[0].option == "random walk":
                 self.moves += [(change,) for change in move]
+        dated = [[*self._steps_in_mortality()], [*self._catch_scalings()]]
+        self.dated: list[list[Changes]] = [[(x,) for x in each] for each in dated if each]
         self.kept = tuple(self._kept)
 
     def _offer(
@@ -152,12 +177,15 @@ class Space:
         stock, catch = self._stock, self._model.catch
         caught = stock.ages[stock.caught_ages]
         yield from self._of_errors("catch", ("catch",), catch, np.arange(caught[0], caught[-1] + 1))
+
+    def _catch_scalings(self) -> Iterator[Change]:
+        stock, catch = self._stock, self._model.catch
         last = stock.last_catch_year + stock.years_peeled
         options = {
             f"from {year}": {"scaling": [{"years": f"{year}-{last}"}]}
             for year in self._first_years()
         }
-        if self._model.tonnes is None:
+        if self._model.tonnes is None and self._model.population is None:
             yield from self._offer("catch-scaling", "catch scaling", ("catch",), options, catch)
 
     def _of_fishing(self) -> Iterator[Change]:
@@ -179,12 +207,10 @@ class Space:
 
     def _of_survival(self) -> Iterator[Change]:
         model, place = self._model, ("survival",)
-        yield from self._offer(
-            "survival", "survival error", (), {"none": {"survival": "none"}}, model
-        )
+        yield from self._offer("survival", SURVIVAL, (), {"none": {"survival": "none"}}, model)
         if (survival := model.survival) is None:
             return
-        for over, values in (("year", ("none", 0.85)), ("age", ("none", 0.7))):
+        for over, values in (("year", ("none", 0.75)), ("age", ("none", 0.5))):
             key = f"{over}_correlation"
             options = {str(value): {key: value} for value in values}
             subject = f"survival's correlation over {over}s"
@@ -192,15 +218,19 @@ class Space:
         sigmas = _sigma_options(self._stock.ages[1:])
         yield from self._offer("sigma-by-age", "survival sigma", place, sigmas, survival, *_SIGMA)
 
-    def _of_mortality(self) -> Iterator[Change]:
-        """Each keeps the data's M as its level, since a free level would be the stock's scale."""
-        first = {"fixed": {int(self._stock.years[0]): 1.0}}
-        pieces: dict[str, Any] = {
-            "random walk": {"type": "random-walk", "factor": first},
-        }
+    @property
+    def _from_the_datas_m(self) -> dict[str, Any]:
+        """A free level would be the stock's scale."""
+        return {"fixed": {int(self._stock.years[0]): 1.0}}
+
+    def _steps_in_mortality(self) -> Iterator[Change]:
+        pieces = {}
         for year in self._first_years():
-            factor = {"type": "blocks", "blocks": [year], "value": first}
+            factor = {"type": "blocks", "blocks": [year], "value": self._from_the_datas_m}
             pieces[f"a step in {year}"] = {"type": "varying", "factor": factor}
+        return self._of_mortality(pieces)
+
+    def _of_mortality(self, pieces: _Options) -> Iterator[Change]:
         options = {option: {"mortality": piece} for option, piece in pieces.items()}
         if "natural_mortality" not in self._model.biology.chosen:
             yield from self._offer("m-drift", "M", (), options, self._model)

@@ -19,6 +19,7 @@ from adcam.results.fit import Fit
 from adcam.results.folder import ResultsFolder
 from adcam.selection.changes import in_words
 from adcam.selection.choice import ModelChoice
+from adcam.settings import plain
 from adcam.workflow.records import code_tokens, digest
 
 
@@ -27,7 +28,9 @@ def method_of(fit: Fit) -> Method:
 
 
 def _entrant(method: Method, stock: Stock, about: str, fit: Fit | None = None) -> Entrant:
-    settings = method.method_name, dumped(method), method.fingerprint(stock), code_tokens(method)
+    # In full, since a default that is written out is the same model.
+    values = method.model_dump(mode="json", fallback=plain)
+    settings = method.method_name, values, method.fingerprint(stock), code_tokens(method)
     return Entrant(
         method, stock, digest(*settings, str(stock.fbar), stock.fingerprint()), fit, about
     )

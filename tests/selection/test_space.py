@@ -6,7 +6,7 @@ import pytest
 from adcam.assessment.method import Model
 from adcam.data.stock import Readings
 from adcam.selection.changes import changed_model, combined
-from adcam.selection.space import PARTS, Space
+from adcam.selection.space import PARTS, Space, is_smooth
 
 GIVEN = [
     {"recruitment": "random-walk"},
@@ -25,9 +25,15 @@ def is_within(given, whole):
     return all(is_within(each, whole[key]) for key, each in given.items())
 
 
+def moves_of(model, stock):
+    space = Space(model, stock)
+    return [*space.moves, *(move for family in space.dated for move in (family[0], family[-1]))]
+
+
 def test_every_part_has_moves_and_every_move_suits_the_stock(demo_stock):
-    moves = Space(Model(), demo_stock).moves
+    moves = moves_of(Model(), demo_stock)
     assert {move[0].part for move in moves} == set(PARTS)
+    assert sum(is_smooth(move[0]) for move in moves) == 6
     models = [changed_model(Model(), move) for move in moves]
     assert len({each.model_dump_json() for each in [Model(), *models]}) == len(moves) + 1
     for model in models:
@@ -39,7 +45,7 @@ def test_what_is_set_stays_set_whatever_is_combined(seed, demo_stock):
     generator = np.random.default_rng(seed)
     picked = [each for each in GIVEN if generator.random() < 0.6]
     model = Model.model_validate({key: value for each in picked for key, value in each.items()})
-    changes, moves = (), Space(model, demo_stock).moves
+    changes, moves = (), moves_of(model, demo_stock)
     for number in generator.permutation(len(moves)):
         changes = combined(changes, moves[number])
     changed = changed_model(model, changes)

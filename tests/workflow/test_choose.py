@@ -11,6 +11,7 @@ from adcam.cli import execute
 from adcam.data.formats.writing import write_stock
 from adcam.selection import run, trials
 from adcam.workers import processes
+from adcam.workflow.members import entrants_of
 
 FEW = {"only": ["observation-correlation"], "folds": 3, "hold_out": 2}
 
@@ -68,6 +69,11 @@ def test_the_chosen_config_moves_with_its_data_and_gives_the_folders_fit(project
     assert adcam.check(moved / "out" / "candidates" / "1.yaml").stock.ages.size == 5
 
 
+def test_the_chosen_model_counts_once_in_an_ensemble_of_its_search(project, choice):
+    config = adcam.load_config(project / "out" / "chosen.yaml", {"ensemble.members": ["."]})
+    assert len(entrants_of(config, config.read_stock())) == len(choice.good)
+
+
 def test_the_advice_that_is_compared_is_that_of_advise(project, choice):
     config, row = project / "out" / "chosen.yaml", choice.table("good-candidates").iloc[0]
 
@@ -99,6 +105,17 @@ def test_held_out_years_do_not_reach_the_search(project, choice):
     assert (after < before - 10).all()
     assert f"{before[0] - before[-1]:+.1f} against the config's own" in choice.describe()
     assert "\ndata:" not in other.configs["chosen.yaml"]
+
+
+def test_it_finds_the_year_in_which_misreporting_began():
+    data = {"example": "demo", "years": "2003-2025", "plus_group": 5}
+    true = adcam.read({"data": data}, fbar="3-4")
+    share = np.where(true.years[:, None] >= 2016, 0.4, 1.0)
+    reported = replace(true, catch=true.catch * share, reported_catch=None)
+    few = {"choose": {"only": ["catch-scaling"], "folds": 3}}
+    found = adcam.choose(Model(), reported, overrides=few, quiet=True)
+    assert [each.option for each in found.chosen.changes] == ["from 2016"]
+    assert len(found.candidates) == 2
 
 
 def test_a_killed_search_goes_on_and_keeps_an_edited_config(project, choice, tmp_path, monkeypatch):

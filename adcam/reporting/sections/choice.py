@@ -24,14 +24,14 @@ from adcam.reporting.toolkit.sheet import (
 )
 from adcam.reporting.toolkit.source import OpenedFolder
 from adcam.results.tables import Table
-from adcam.selection.choice import ModelChoice
+from adcam.selection.choice import GOOD, ModelChoice
 
 _LISTED = ("candidate", "verdict", "gain", "gain_se", "aic", "rho", "parent", "step", "refusal")
 
 
 def _path_sheet(choice: ModelChoice) -> Sheet:
     table, path = choice.tables["candidates"], choice.tables["search-path"]
-    styles = {"Good": (BLUE, ["good"]), "Others": (PALE, ["worse", "higher rho", "refused"])}
+    styles = {"Good": (BLUE, GOOD), "Others": (PALE, ("worse", "refused"))}
     keys = {"The path, to the chosen model": line_key(RED, marker="o", markersize=3.5)}
     keys |= {label: dot_key(colour) for label, (colour, _) in styles.items()}
     sheet = Sheet.of(["Score", "Mohn's rho of SSB"], height=1.9, keys=keys, x_label="Candidate")

@@ -1,0 +1,83 @@
+"""How much evidence it takes to prefer one candidate to another.
+
+The score rests on few years, and AIC takes the model as true, so each is a check on the other.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from adcam.selection.candidate import ScoredModel
+from adcam.selection.settings import ChooseSettings
+from adcam.selection.space import SURVIVAL, is_lasting, is_smooth
+
+TIE = 2.0
+"""Scores this close are equal."""
+RHO_SLACK = 0.02
+_STEP_ERRORS, _CLEAR_ERRORS = 1.5, 2.0
+
+
+def is_ahead(
+    one: ScoredModel, other: ScoredModel, least: float = TIE, errors: float = _CLEAR_ERRORS
+) -> bool:
+    gain = one.score.gain_over(other.score)
+    return gain.value > max(least, errors * gain.error)
+
+
+@dataclass(frozen=True)
+class StepRules:
+    settings: ChooseSettings
+
+    def worsens_rho(self, new: ScoredModel, old: ScoredModel) -> bool:
+        limit = self.settings.max_rho or math.inf
+        return abs(new.score.rho) > max(limit, abs(old.score.rho) + RHO_SLACK)
+
+    def _earns_its_place(self, new: ScoredModel, old: ScoredModel) -> bool:
+        own, other = new.score, old.score
+        saved = other.aic - own.aic  # NaN where a prior holds a parameter. The score then decides.
+        added = [each for each in new.changes if each not in old.changes]
+        only_adds = len(new.changes) == len(old.changes) + len(added)
+        if saved > 0 and only_adds and all(map(is_smooth, added)):
+            return not is_ahead(old, new)
+        if only_adds and math.isfinite(saved) and any(map(is_lasting, added)):
+            return self._explains(new, old, any(each.part == "q-drift" for each in added))
+        # Without survival error the intervals are much narrower, which needs evidence.
+        is_simpler = own.parameter_count < other.parameter_count and saved > 0
+        if is_simpler and own.total > other.total and all(x.subject != SURVIVAL for x in added):
+            return True
+        return is_ahead(new, old, self.settings.step_gain, _STEP_ERRORS) and not saved < 0
+
+    def _explains(self, new: ScoredModel, old: ScoredModel, is_of_a_survey: bool) -> bool:
+        """AIC counts too, since the year of a change may be before any that is scored.
+
+        A survey's year effects also lower the AIC of a drift, so there the score must be clear.
+        """
+        gain, saved = new.score.total - old.score.total, old.score.aic - new.score.aic
+        agree = saved > 0 and (
+            is_ahead(new, old, TIE, _STEP_ERRORS) if is_of_a_survey else gain > 0
+        )
+        return agree and gain + saved / 2 > 2 * self.settings.step_gain
+
+    def prefers(self, new: ScoredModel, old: ScoredModel) -> bool:
+        """Rho is noisy, and a true remedy can raise it, so a decisive gain overrules it."""
+        if not (new.is_usable and old.is_usable):
+            return new.is_usable
+        is_decisive = is_ahead(new, old, 2 * self.settings.step_gain)
+        return self._earns_its_place(new, old) and (is_decisive or not self.worsens_rho(new, old))
+
+    def can_do_without(self, simpler: ScoredModel, current: ScoredModel) -> bool:
+        """It takes less to keep a change than to make it, as it may have displaced another."""
+        if not simpler.is_usable or self.worsens_rho(simpler, current):
+            return False
+        own, other = current.score, simpler.score
+        is_missed = own.total - other.total > TIE and other.aic - own.aic > 2 * TIE
+        return not (is_missed or self._earns_its_place(current, simpler))
+
+    def prefers_rival(self, rival: ScoredModel, current: ScoredModel) -> bool:
+        """Between surveys rho has no say: blaming the wrong one gives a stable, wrong answer."""
+        own, other = rival.score, current.score
+        if not (rival.is_usable and own.total > other.total) or own.aic > other.aic:
+            return False
+        parts = [{each.part for each in model.changes} for model in (rival, current)]
+        return parts[0] == parts[1] or not self.worsens_rho(rival, current)
