@@ -1,6 +1,8 @@
-"""The changes that the search most often makes, each as a default for every real stock.
+"""The search's smooth first step, as a fixed default for every real stock.
 
-python -m benchmarks.fixed_defaults -o FOLDER
+    python -m benchmarks.fixed_defaults -o FOLDER
+
+A single hindcast is mostly luck, so each stock has three, which end three years apart.
 """
 
 from pathlib import Path
@@ -15,12 +17,15 @@ from benchmarks.every_stock import stock_names
 from benchmarks.stocks import stocks_folder
 from benchmarks.studies import parser_for, rows_of
 
-VARIANTS: dict[str, dict] = {
-    "default": {},
-    "catch spline": {"catch": {"sigma_curve": "spline"}},
-    "survival 0.85": {"survival": {"year_correlation": 0.85}},
-    "both": {"catch": {"sigma_curve": "spline"}, "survival": {"year_correlation": 0.85}},
+SPLINES = {
+    "catch": {"sigma_curve": "spline"},
+    "all_surveys": {"sigma_curve": "spline", "q_curve": "spline"},
 }
+SMOOTH = SPLINES | {
+    "recruitment": {"type": "constant", "autocorrelation": "ar1"},
+    "survival": {"year_correlation": 0.75, "age_correlation": 0.5},
+}
+VARIANTS: dict[str, dict] = {"default": {}, "splines": SPLINES, "smooth": SMOOTH}
 
 
 def one_stock(name: str, folder: Path) -> dict:
@@ -30,13 +35,16 @@ def one_stock(name: str, folder: Path) -> dict:
         model = Model.model_validate(settings)
         try:
             score = validate(model, fit := adcam.fit(model, stock, quiet=True))
-            hindcast = adcam.diagnose(model, stock, only="hindcast", quiet=True).headline()
+            hindcasts = [
+                adcam.diagnose(model, each, only="hindcast", quiet=True).headline()
+                for each in (stock, stock.peeled(3), stock.peeled(6))
+            ]
         except adcam.InputError:
             return {f"default/{key}": np.nan for key in ("score", "rho", "rmse", "width")}
         row |= {
             f"{label}/score": np.nan if score.refusals else score.total,
             f"{label}/rho": abs(score.rho),
-            f"{label}/rmse": hindcast.get("hindcast_rmse"),
+            f"{label}/rmse": np.array([x.get("hindcast_rmse") for x in hindcasts], float).mean(),
             f"{label}/width": fit.log_errors["ssb"][-1] if fit.converged else np.nan,
         }
     return row
@@ -55,7 +63,8 @@ def main() -> None:
             "higher score": (gains > 0).sum(),
             "median gain": gains.median(),
             "mean absolute rho": table[f"{label}/rho"].mean(),
-            "mean hindcast RMSE": table[f"{label}/rmse"].mean(),
+            "hindcasts that failed": table[f"{label}/rmse"].isna().sum(),
+            "RMSE over default's": (table[f"{label}/rmse"] / table["default/rmse"]).mean(),
             "lower RMSE": (table[f"{label}/rmse"] < table["default/rmse"]).sum(),
             "interval over default's": (table[f"{label}/width"] / table["default/width"]).median(),
         }

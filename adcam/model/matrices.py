@@ -25,7 +25,9 @@ def swept_inverse(matrix: Array) -> tuple[Array, Array]:
 
 @cache
 def _differentiable() -> Any:
-    inverted = jax.custom_jvp(lambda matrices: jax.vmap(swept_inverse)(matrices))
+    @jax.custom_jvp
+    def inverted(matrices: Array) -> Any:
+        return jax.vmap(swept_inverse)(matrices)
 
     @inverted.defjvp
     def _(primals: tuple[Array], tangents: tuple[Array]) -> Any:

@@ -13,6 +13,7 @@ from adcam.inference.tape.recording import record
 from adcam.inference.tape.tape import Tape
 from adcam.lazy import jax, jnp
 from adcam.model.equations import mean_survival
+from adcam.model.matrices import inverses
 from tests.inference.targets import target_of
 
 SIZE = 12
@@ -81,6 +82,11 @@ def looping(x, data):
     return [last, rows, jax.lax.fori_loop(0, 3, lambda i, y: jnp.sin(y) + i * x[i], x)]
 
 
+def inverting(x, data):
+    table = x.reshape(3, 4)
+    return inverses(jnp.stack([jnp.eye(3) + table @ table.T, jnp.diag(x[:3]) + data @ data.T]))
+
+
 def taped(function, size=SIZE, data=DATA):
     return Tape(*record("test", Identity("", (function,)), function, size, data))
 
@@ -90,7 +96,7 @@ def difference(function, x, direction, step=1e-3):
     return np.tensordot([1, -8, 8, -1], points, 1) / (12 * step)
 
 
-@pytest.mark.parametrize("parts", [moving, linear, curved, branching, looping])
+@pytest.mark.parametrize("parts", [moving, linear, curved, branching, looping, inverting])
 def test_values_and_three_derivatives(parts):
     def flat(x, data):
         return jnp.concatenate([part.ravel() for part in parts(x, data)])

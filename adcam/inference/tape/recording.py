@@ -17,6 +17,8 @@ from adcam.lazy import Array, jax
 
 MOST_OPERATIONS = 30_000
 """Loops are unrolled. Past this, compiling is quicker."""
+_ONLY_FOR_THE_COMPILER = ("inverted",)
+"""Functions whose derivative rule equals that of their body, and is only quicker to compile."""
 
 _lock = threading.Lock()
 _traces: OrderedDict[Any, tuple[Any, Any]] = OrderedDict()
@@ -102,7 +104,7 @@ class _Interpreter:
         from_here = Path(place).is_relative_to(Path(__file__).parents[2])
         if name in WHOLE_FUNCTIONS and (from_jax or from_here):
             return [WHOLE_FUNCTIONS[name](self.graph, *operands)]
-        if not from_jax:
+        if not (from_jax or (from_here and name in _ONLY_FOR_THE_COMPILER)):
             raise NotTapeableError(f"{name} has a derivative rule of its own")
         return self.run(body, operands)
 
