@@ -13,7 +13,7 @@ model:
 
 reference_points: {blim: breakpoint}
 
-sample: {draws: 2000}
+sample: {draws: 4000}
 
 advise:
   last_tac: 170000

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -20,8 +21,9 @@ def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
-def test_there_are_four():
-    assert len(NOTEBOOKS) == 4
+def test_the_tutorial_lists_them_all():
+    tutorial = (NOTEBOOKS[0].parents[1] / "docs" / "tutorial.md").read_text()
+    assert re.findall(r"notebooks/([\w.-]+)", tutorial) == [path.name for path in NOTEBOOKS]
 
 
 @each_notebook
