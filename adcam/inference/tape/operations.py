@@ -293,6 +293,7 @@ RULES |= {
     "convert_element_type": _convert,
     "copy": lambda _, x: x,
     "device_put": lambda _, *operands, **__: list(operands),
+    "empty": lambda _, *, shape, dtype, **__: np.zeros(shape, dtype),
     "iota": _iota,
     "broadcast_in_dim": _moving(_broadcast),
     "reshape": _moving(
