@@ -163,7 +163,7 @@ class Account:
         count, chosen, start = len(self._search.candidates), self.chosen.score, self.start.score
         if self.chosen is self.start:
             if count > 1 and self.chosen.is_usable:
-                yield f"Of {count} models, none is clearly better than the config's own."
+                yield f"Of {count} models, none has the evidence to replace the config's own."
         elif start.refusals:
             yield (
                 f"Of {count} models, number {self.chosen.number} is chosen. The config's own "
@@ -185,7 +185,7 @@ class Account:
                 and np.isfinite(ratios := outcomes[name][good] / outcomes[name][0]).all()
             ]
             yield (
-                f"{len(self.good)} models are good: the chosen, and those not clearly worse. Among "
+                f"{len(self.good)} models are good: the chosen, and those not ruled out. Among "
                 f"{good.sum()} that span them, {' and '.join(spans)} of the chosen model's."
             )
 
@@ -233,6 +233,6 @@ class Account:
         for part in dict.fromkeys(each.part for each in self.chosen.changes):
             if part in _CAUTIONS:
                 yield (
-                    f"the chosen model has {EXPLANATIONS[part]}. It predicts better so, which "
+                    f"the chosen model has {EXPLANATIONS[part]}. A better fit "
                     f"does not prove that cause. {_CAUTIONS[part]}"
                 )

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 CHOSEN_FILE = "chosen.yaml"
 GOOD = ("good", "higher rho")
-"""The verdicts of those that the chosen model does not clearly outpredict."""
+"""The verdicts of those that are not ruled out."""
 
 
 @storage.stored
@@ -32,7 +32,7 @@ class ModelChoice:
     candidates: tuple[ScoredModel, ...]
     """Every model that was scored, in order."""
     good_numbers: tuple[int, ...]
-    """The chosen one, and then those that are not clearly worse, the best first."""
+    """The chosen one, and then the good ones, the best first."""
     tables: dict[str, Table]
     """Each is written as NAME.csv."""
     evidence: dict[str, str]

@@ -59,25 +59,31 @@ class StepRules:
         )
         return agree and gain + saved / 2 > 2 * self.settings.step_gain
 
+    def _rho_objects(self, new: ScoredModel, old: ScoredModel) -> bool:
+        """Rho is noisy, and a true remedy can raise it, so a decisive gain overrules it.
+
+        Nor does it say which survey drifts: blaming the wrong one gives a stable, wrong answer.
+        """
+        others = [[x for x in each.changes if x.part != "q-drift"] for each in (new, old)]
+        both_drift = len(others[0]) < len(new.changes) and len(others[1]) < len(old.changes)
+        if both_drift and others[0] == others[1] and len(new.changes) <= len(old.changes):
+            return False
+        return self.worsens_rho(new, old) and not is_ahead(new, old, 2 * self.settings.step_gain)
+
     def prefers(self, new: ScoredModel, old: ScoredModel) -> bool:
-        """Rho is noisy, and a true remedy can raise it, so a decisive gain overrules it."""
         if not (new.is_usable and old.is_usable):
             return new.is_usable
-        is_decisive = is_ahead(new, old, 2 * self.settings.step_gain)
-        return self._earns_its_place(new, old) and (is_decisive or not self.worsens_rho(new, old))
+        return self._earns_its_place(new, old) and not self._rho_objects(new, old)
 
     def can_do_without(self, simpler: ScoredModel, current: ScoredModel) -> bool:
         """It takes less to keep a change than to make it, as it may have displaced another."""
-        if not simpler.is_usable or self.worsens_rho(simpler, current):
+        if not simpler.is_usable or self._rho_objects(simpler, current):
             return False
         own, other = current.score, simpler.score
         is_missed = own.total - other.total > TIE and other.aic - own.aic > 2 * TIE
         return not (is_missed or self._earns_its_place(current, simpler))
 
     def prefers_rival(self, rival: ScoredModel, current: ScoredModel) -> bool:
-        """Between surveys rho has no say: blaming the wrong one gives a stable, wrong answer."""
         own, other = rival.score, current.score
-        if not (rival.is_usable and own.total > other.total) or own.aic > other.aic:
-            return False
-        parts = [{each.part for each in model.changes} for model in (rival, current)]
-        return parts[0] == parts[1] or not self.worsens_rho(rival, current)
+        is_better = rival.is_usable and own.total > other.total and not own.aic > other.aic
+        return is_better and not self._rho_objects(rival, current)

@@ -65,8 +65,8 @@ def choose_model(
         )
     if search.was_cut_short:
         warnings.append(
-            f"the search stopped at {settings.max_candidates} candidates, with steps untried. "
-            "Raise choose.max_candidates to go on."
+            f"the search reached its limit of {settings.max_candidates} candidates, with steps "
+            "untried. Raise choose.max_candidates to go on."
         )
     return ModelChoice(
         candidates=tuple(search.candidates),

@@ -14,7 +14,7 @@ from adcam.selection.candidate import ScoredModel
 from adcam.selection.changes import Changes, combined, in_words, without
 from adcam.selection.rules import TIE, StepRules
 from adcam.selection.settings import ChooseSettings
-from adcam.selection.space import EXPLANATIONS, is_smooth
+from adcam.selection.space import EXPLANATIONS, is_lasting, is_smooth
 
 AT_ONCE = 4
 """After the first round, how many of the most promising moves are tried side by side."""
@@ -101,10 +101,11 @@ class StructureSearch:
         moves = [move for move in self._moves if is_smooth(move[0])]
         moves = moves[: self.settings.max_candidates - 2]
         steps = self._tried([(combined((), move), in_words(move)) for move in moves])
-        liked = [new for new, _ in steps if start.is_usable and self.rules.prefers(new, start)]
-        if changes := combined((), (change for each in liked for change in each.changes)):
-            steps = self._tried([(changes, in_words(changes))])
-            self._take_best(step for step in steps if self.rules.prefers(step[0], start))
+        liked = [step for step in steps if self.rules.prefers(step[0], start)]
+        if changes := combined((), (change for each, _ in liked for change in each.changes)):
+            joint = self._tried([(changes, in_words(changes))])
+            if not self._take_best(step for step in joint if self.rules.prefers(step[0], start)):
+                self._take_best(liked)
 
     def _take_best(self, steps: Iterable[tuple[ScoredModel, str]]) -> bool:
         """Of those that the highest score is not clearly above, the one with fewest parameters."""
@@ -144,17 +145,14 @@ class StructureSearch:
 
     def _add_while_it_helps(self) -> None:
         """The first round from a sound model tries every move."""
-        width, most = len(self._moves), self.settings.max_candidates
-        if not self.current.is_usable:
-            self._try_moves(self._untried()[: most - 1])
-            most += len(self._known) - 1
-        while self.current.is_usable and (numbers := self._untried()[:width]):
-            if (room := max(most - len(self._known), 0)) < len(numbers):
+        width = len(self._moves)
+        while numbers := self._untried()[:width]:
+            if (room := max(self.settings.max_candidates - len(self._known), 0)) < len(numbers):
                 self.was_cut_short, numbers = True, numbers[:room]
             if not numbers:
                 return
+            width = AT_ONCE if self.current.is_usable else width
             self._try_moves(numbers)
-            width = AT_ONCE
 
     def _simplify(self) -> bool:
         """Drop a change that no longer earns its place: whole, or from some surveys."""
@@ -177,7 +175,7 @@ class StructureSearch:
         return self._take_best(x for x in steps if self.rules.can_do_without(x[0], current))
 
     def rivals(self) -> list[tuple[Changes, Changes]]:
-        """Each explanation in the current model, with the best moves of each kind that it lacks."""
+        """Each explanation in the current model, with the promising ones that it lacks."""
         changes, gains = self.current.changes, self._first_gains
         slots, pairs = {change.slot for change in changes}, []
         ranked = [
@@ -186,8 +184,12 @@ class StructureSearch:
         lacking = [move for move in ranked if not slots & {change.slot for change in move}]
         for own in (group for group in by_subject(changes) if group[0].part in EXPLANATIONS):
             for part in EXPLANATIONS:
-                moves = [move for move in lacking if move[0].part == part]
-                pairs += [(own, move) for move in moves[:_RIVALS_OF_A_KIND]]
+                moves = [move for move in lacking if move[0].part == part and is_lasting(move[0])]
+                pairs += [
+                    (own, move)
+                    for place, move in enumerate(moves)
+                    if place < _RIVALS_OF_A_KIND or gains[self._moves.index(move)] > TIE
+                ]
         return pairs
 
     def swapped(self, own: Changes, rival: Changes) -> Changes:

@@ -93,7 +93,7 @@ class Space:
         self._kept: dict[str, None] = {}
         walk = {"random walk": {"type": "random-walk", "factor": self._from_the_datas_m}}
         changes = [*self._of_surveys(), *self._of_recruitment(), *self._of_mortality(walk)]
-        if model.population is None:
+        if not self._is_closed(model.population is not None, "population", *PARTS):
             changes += [*self._of_catch(), *self._of_fishing(), *self._of_survival()]
         together: dict[tuple[str, str], list[Change]] = {}
         for change in sorted(changes, key=lambda each: PARTS.index(each.part)):
@@ -106,6 +106,18 @@ class Space:
         dated = [[*self._steps_in_mortality()], [*self._catch_scalings()]]
         self.dated: list[list[Changes]] = [[(x,) for x in each] for each in dated if each]
         self.kept = tuple(self._kept)
+
+    def _is_closed(self, is_set: bool, key: str, *parts: str) -> bool:
+        """For a setting that rules out these parts from another section."""
+        if is_set and set(parts) & set(self._parts):
+            self._kept[f"model.{key}"] = None
+        return is_set
+
+    def _is_each_fleets_own(self, section: str) -> bool:
+        """The model's own section serves only the fleets that lack one."""
+        own = [name for name, each in self._model.fleets.items() if getattr(each, section)]
+        self._kept |= dict.fromkeys(f"model.fleets.{name}.{section}" for name in own)
+        return bool(own) and len(own) == len(self._stock.fleets)
 
     def _offer(
         self,
@@ -121,9 +133,15 @@ class Space:
             return
         keys = {*unless_set, *(key for each in options.values() for key in each)}
         if given := sorted(keys & holder.model_fields_set):
-            inherited = place[:1] == ("surveys",) and place[1] not in self._model.surveys
-            section = ("all_surveys",) if inherited else place
-            self._kept |= dict.fromkeys(".".join(("model", *section, key)) for key in given)
+            shared = self._model.all_surveys
+            for key in given:
+                inherited = place[:1] == ("surveys",) and key in shared.model_fields_set
+                is_same = inherited and getattr(shared, key) == getattr(holder, key)
+                self._kept[".".join(("model", *(("all_surveys",) if is_same else place), key))] = (
+                    None
+                )
+            return
+        if place in (("catch",), ("fishing",)) and self._is_each_fleets_own(place[0]):
             return
         for option, settings in options.items():
             yield Change(part, subject, option, place, settings)
@@ -185,12 +203,14 @@ class Space:
             f"from {year}": {"scaling": [{"years": f"{year}-{last}"}]}
             for year in self._first_years()
         }
-        if self._model.tonnes is None and self._model.population is None:
+        in_tonnes = self._is_closed(self._model.tonnes is not None, "tonnes", "catch-scaling")
+        if not in_tonnes and self._model.population is None:
             yield from self._offer("catch-scaling", "catch scaling", ("catch",), options, catch)
 
     def _of_fishing(self) -> Iterator[Change]:
         fishing, place = self._model.fishing, ("fishing",)
         if not isinstance(fishing, RandomWalkFishing):
+            self._is_closed(True, "fishing", "f-correlation", "sigma-by-age")
             return
         walking = self._stock.ages[self._stock.caught_ages][:-1]
         own_groups = {"groups", "flat_from"} & fishing.model_fields_set
@@ -232,7 +252,8 @@ class Space:
 
     def _of_mortality(self, pieces: _Options) -> Iterator[Change]:
         options = {option: {"mortality": piece} for option, piece in pieces.items()}
-        if "natural_mortality" not in self._model.biology.chosen:
+        is_smoothed = "natural_mortality" in self._model.biology.chosen
+        if not self._is_closed(is_smoothed, "biology.natural_mortality", "m-drift"):
             yield from self._offer("m-drift", "M", (), options, self._model)
 
     def _of_recruitment(self) -> Iterator[Change]:

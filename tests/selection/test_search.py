@@ -184,6 +184,36 @@ def test_a_refused_start_gives_way_to_any_sound_model():
     assert "Without this, it has not converged." in Account(search).evidence()["a"]
 
 
+def test_a_smooth_change_can_cure_a_refused_start():
+    moves = [move("catch sigma", option="spline"), move("a")]
+    search = searched(moves, lambda _: 0, refused=lambda names: "catch sigma" not in names)
+    assert chosen(search) == {"catch sigma"}
+    assert Account(search).tables()["candidates"]["verdict"][0] == "refused"
+
+
+def test_smooth_changes_that_fail_together_are_not_all_lost():
+    moves = [move(name, option="spline") for name in ("catch sigma", "q by age")]
+    search = searched(moves, lambda x: 30 * len(x), refused=lambda names: len(names) == 2)
+    assert len(chosen(search)) == 1
+
+
+def test_heavy_tails_can_cure_a_refused_start_and_a_cut_is_said():
+    moves = [move("a"), move("b"), move("tails", "heavy-tails")]
+    given = {"worth": lambda _: 0, "refused": lambda names: "tails" not in names}
+    assert chosen(searched(moves, **given)) == {"tails"}
+    assert searched(moves, **given, max_candidates=2).was_cut_short
+
+
+def test_a_decisive_gain_overrules_rho_in_a_swap_too():
+    scores = {"": 0, "M": 20, "S": 9, "a": 8, "Ma": 28, "MS": 20, "MSa": 28, "Sa": 60}
+    search = searched(
+        [move("M", "m-drift"), move("S", "catch-scaling"), move("a")],
+        lambda names: scores["".join(sorted(names))],
+        rho=lambda names: 0.15 * ("S" in names),
+    )
+    assert chosen(search) == {"S", "a"}
+
+
 def test_with_nothing_sound_the_start_is_kept_and_marked():
     account = Account(searched([move("a")], len, refused=lambda _: True))
     outcomes = {"candidate": np.array([1]), "ssb": np.array([np.nan])}

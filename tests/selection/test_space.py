@@ -1,4 +1,6 @@
+from copy import copy
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -59,6 +61,35 @@ def test_it_names_the_settings_that_close_a_part(demo_stock):
     model = Model.model_validate(GIVEN[0] | GIVEN[5])
     space = Space(model, demo_stock, ["recruitment", "q-by-age"])
     assert (space.moves, space.kept) == ([], ("model.all_surveys.q_flat_from", "model.recruitment"))
+
+
+@pytest.mark.parametrize(
+    ("given", "part", "key"),
+    [
+        ({"tonnes": {}}, "catch-scaling", "model.tonnes"),
+        ({"fishing": "separable"}, "f-correlation", "model.fishing"),
+        ({"population": "backward"}, "survival", "model.population"),
+        ({"biology": {"natural_mortality": {}}}, "m-drift", "model.biology.natural_mortality"),
+        (
+            {"all_surveys": {"correlation": "none"}, "surveys": {"spring": {"q_flat_from": 4}}},
+            "observation-correlation",
+            "model.all_surveys.correlation",
+        ),
+    ],
+)
+def test_it_names_a_setting_that_closes_a_part_from_elsewhere(given, part, key, demo_stock):
+    assert Space(Model.model_validate(given), demo_stock, [part]).kept == (key,)
+
+
+@pytest.mark.parametrize(("own", "is_open"), [("a", True), ("ab", False)])
+def test_a_section_that_every_fleet_replaces_is_not_searched(own, is_open, demo_stock):
+    fleets = tuple(SimpleNamespace(name=name, catch=demo_stock.catch / 2) for name in "ab")
+    stock = copy(demo_stock)
+    vars(stock)["fleets"] = fleets
+    model = Model(fleets={name: {"catch": {}} for name in own})
+    space = Space(model, stock, ["catch-scaling"])
+    assert bool(space.dated) == is_open
+    assert space.kept == tuple(f"model.fleets.{name}.catch" for name in own)
 
 
 def test_weighted_observations_are_offered_no_correlation(demo_stock):
