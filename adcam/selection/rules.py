@@ -25,6 +25,11 @@ def is_ahead(
     return gain.value > max(least, errors * gain.error)
 
 
+def _evidence(new: ScoredModel, old: ScoredModel) -> float:
+    """Half of AIC is on the scale of a log score."""
+    return new.score.total - old.score.total + (old.score.aic - new.score.aic) / 2
+
+
 @dataclass(frozen=True)
 class StepRules:
     settings: ChooseSettings
@@ -38,10 +43,11 @@ class StepRules:
         saved = other.aic - own.aic  # NaN where a prior holds a parameter. The score then decides.
         added = [each for each in new.changes if each not in old.changes]
         only_adds = len(new.changes) == len(old.changes) + len(added)
-        if saved > 0 and only_adds and all(map(is_smooth, added)):
-            return not is_ahead(old, new)
-        if only_adds and math.isfinite(saved) and any(map(is_lasting, added)):
-            return self._explains(new, old, any(each.part == "q-drift" for each in added))
+        if only_adds and math.isfinite(saved):
+            if all(map(is_smooth, added)):
+                return _evidence(new, old) > TIE and not is_ahead(old, new)
+            if any(map(is_lasting, added)):
+                return self._explains(new, old, any(each.part == "q-drift" for each in added))
         # Without survival error the intervals are much narrower, which needs evidence.
         is_simpler = own.parameter_count < other.parameter_count and saved > 0
         if is_simpler and own.total > other.total and all(x.subject != SURVIVAL for x in added):
@@ -57,7 +63,7 @@ class StepRules:
         agree = saved > 0 and (
             is_ahead(new, old, TIE, _STEP_ERRORS) if is_of_a_survey else gain > 0
         )
-        return agree and gain + saved / 2 > 2 * self.settings.step_gain
+        return agree and _evidence(new, old) > 2 * self.settings.step_gain
 
     def _rho_objects(self, new: ScoredModel, old: ScoredModel) -> bool:
         """Rho is noisy, and a true remedy can raise it, so a decisive gain overrules it.

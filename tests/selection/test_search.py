@@ -148,6 +148,15 @@ def test_smooth_changes_are_one_step_and_stand_unless_the_data_object():
 
 
 @pytest.mark.parametrize(
+    ("gain", "saved", "expected"), [(-1.5, 4, False), (-1.5, 8, True), (3, 0, True)]
+)
+def test_a_smooth_change_needs_some_evidence_in_all(gain, saved, expected):
+    moves = [move("q by age", option="spline")]
+    search = searched(moves, lambda x: gain * len(x), aic=lambda x: -saved * len(x))
+    assert bool(chosen(search)) == expected
+
+
+@pytest.mark.parametrize(
     ("gain", "limit", "expected"),
     [(8, 0.1, set()), (8, 0.3, {"a"}), (8, None, {"a"}), (11, 0.1, {"a"})],
 )
